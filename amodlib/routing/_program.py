@@ -1,6 +1,7 @@
 """A thin layer over HiGHS, in NumPy's and SciPy's terms."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 import highspy
 import numpy as np
@@ -29,12 +30,13 @@ class LinearProgram:
         self.highs.addRows(count, *bounds, rows.nnz, rows.indptr, rows.indices, rows.data)
         return np.arange(first, first + count)
 
-    def add_columns(self, cost: Floats, upper: ArrayLike, matrix: sparse.sparray) -> Ints:
+    def add_columns(self, cost: ArrayLike, upper: ArrayLike, matrix: sparse.sparray) -> Ints:
         """Add variables to the existing rows, and return their numbers."""
-        first, count = self.highs.getNumCol(), len(cost)
         block = sparse.csc_array(matrix)
-        bounds = np.zeros(count), np.full(count, upper, dtype=float)
-        self.highs.addCols(count, cost, *bounds, block.nnz, block.indptr, block.indices, block.data)
+        first, count = self.highs.getNumCol(), block.shape[1]
+        cost, lower, upper = (np.full(count, each, dtype=float) for each in (cost, 0, upper))
+        entries = block.nnz, block.indptr, block.indices, block.data
+        self.highs.addCols(count, cost, lower, upper, *entries)
         return np.arange(first, first + count)
 
     def solve(self) -> tuple[Floats, Floats] | None:
@@ -50,6 +52,16 @@ class LinearProgram:
             raise AmodError(f"HiGHS stopped early: {self.highs.modelStatusToString(status)}.")
         solution = self.highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
+
+    def optimum(self) -> tuple[Floats, Floats]:
+        """Solve a program that is known to be feasible and bounded."""
+        with suppress(AmodError):
+            if answer := self.solve():
+                return answer
+        self.highs.clearSolver()  # an old basis can be ill-conditioned, so try once from cold
+        if answer := self.solve():
+            return answer
+        raise AmodError("HiGHS found no solution to a program that has one.")
 
     def basis(self) -> tuple[Bools, Bools]:
         """Return which columns, and which rows, are basic in the last solution."""

@@ -5,12 +5,12 @@ offered to its passengers. Those on offer fill *bins*, best first: a vehicle in 
 passenger with that bin's chance, and otherwise stays for the next step.
 """
 
-import highspy
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from amodlib.arrays import Bools, Floats
+from amodlib.routing._program import LinearProgram
 
 # No demand of a given mean and deviation exceeds a stock z deviations above that mean by more, on
 # average, than (sqrt(1 + z^2) - z) / 2 deviations (Scarf). A bin's chance is the slope there.
@@ -73,70 +73,41 @@ class Lookahead:
         left_over = sparse.kron(sparse.eye_array(cells, k=-count), 1 - CHANCE[None])
         driving = _DRIVING_COST * np.outer(self.worth, time_h[joined] / usual_h)
 
-        self.highs = new_program(np.zeros(cells))
+        self.program = new_program(np.zeros(cells))
         useful = share.sum(axis=1) > 0.5  # most moves of the last step end beyond the horizon
         useful[: self.committed] = True
         cost = driving[useful] + 1e-4  # of equal ways, take that with the fewest moves
-        add_columns(self.highs, moves.tocsc()[:, useful.ravel()], cost)
-        add_columns(self.highs, offered - left_over, 0)
-        self.bins = np.arange(useful.sum(), self.highs.getNumCol(), dtype=np.int32)
+        self.program.add_columns(cost, np.inf, moves.tocsc()[:, useful.ravel()])
+        self.bins = self.program.add_columns(0, np.inf, offered - left_over)
 
     def limit(self, use: sparse.csr_array, room_per_hour: Floats) -> None:
         """Charge the moves about to be made for what they put on links beyond their room.
 
         `use` is the (links, moves) share of each move that drives each link.
         """
-        first, step_h = self.highs.getNumRow(), self.edges_h[1]
-        rows = sparse.block_diag([use] * self.committed, format="csr")
-        room = np.tile(room_per_hour * step_h, self.committed)
-        entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-        self.highs.addRows(len(room), np.full(len(room), -np.inf), room, *entries)
-        excess = -sparse.eye_array(first + rows.shape[0], rows.shape[0], k=-first)
-        add_columns(self.highs, excess, _CROWDING_COST)
+        room = np.tile(room_per_hour * self.edges_h[1], self.committed)
+        rows = self.program.add_rows(-np.inf, room, sparse.block_diag([use] * self.committed))
+        excess = -sparse.eye_array(self.program.highs.getNumRow(), format="csc")[:, rows]
+        self.program.add_columns(_CROWDING_COST, np.inf, excess)
 
     def solve(self, supply: Floats, demand: Floats, deviation: Floats, weight: Floats) -> Floats:
         """Return the (committed steps, moves) vehicles to send, given (steps, stations) arrays."""
-        highs, bins = self.highs, self.bins
+        highs, bins = self.program.highs, self.bins
         sizes, worth = bin_sizes(demand, deviation), np.outer(self.worth, weight)
         highs.changeColsCost(len(bins), bins, -np.outer(worth, CHANCE).ravel())
         highs.changeColsBounds(len(bins), bins, np.zeros(len(bins)), sizes.ravel())
         for row, vehicles in enumerate(supply.ravel().tolist()):
             highs.changeRowBounds(row, vehicles, vehicles)
-        sent = optimum(highs).col_value[: self.committed * len(self.origin)]
+        sent = self.program.optimum()[0][: self.committed * len(self.origin)]
         return np.reshape(sent, (self.committed, -1)).clip(0)
 
 
-def new_program(upper: Floats) -> highspy.Highs:
+def new_program(upper: Floats) -> LinearProgram:
     """Return a program with no variables yet, whose rows have these upper limits."""
-    highs, rows = highspy.Highs(), len(upper)
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
-    highs.setOptionValue("simplex_scale_strategy", 0)
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex needs no start-up
-    starts = np.zeros(rows, dtype=np.int32)
-    highs.addRows(rows, np.full(rows, -np.inf), upper, 0, starts, starts[:0], np.empty(0))
-    return highs
-
-
-def add_columns(
-    highs: highspy.Highs,
-    matrix: sparse.sparray,
-    cost: Floats | float,
-    most: Floats | float = np.inf,
-) -> None:
-    """Add variables to a program that run from zero to `most`."""
-    new = sparse.csc_array(matrix)
-    new.eliminate_zeros()
-    zero = np.zeros(new.shape[1])
-    entries = new.nnz, new.indptr[:-1], new.indices, new.data
-    highs.addCols(len(zero), zero + cost, zero, zero + most, *entries)
-
-
-def optimum(highs: highspy.Highs) -> highspy.HighsSolution:
-    """Solve a program that is known to be feasible and bounded."""
-    for _ in range(2):
-        highs.run()
-        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-            return highs.getSolution()
-        highs.clearSolver()  # an old basis can be ill-conditioned, so try once from cold
-    raise RuntimeError(f"HiGHS did not solve a program over time: {status}.")
+    program = LinearProgram(
+        presolve="off",
+        simplex_scale_strategy=0,
+        simplex_dual_edge_weight_strategy=1,  # Devex needs no start-up
+    )
+    program.add_rows(-np.inf, upper)
+    return program

@@ -21,7 +21,7 @@ from amodlib.arrays import Floats, Ints, read_only
 from amodlib.errors import InputError
 from amodlib.routing import travel_times_h
 from amodlib.simulation._clock import Clock
-from amodlib.simulation._lookahead import add_columns, new_program, optimum
+from amodlib.simulation._lookahead import new_program
 from amodlib.simulation.day import Replay
 
 _TOLERANCE = 1e-6  # the most that an empty journey may raise a price
@@ -151,8 +151,8 @@ def _prices(
     trips = trips @ sparse.csc_array((size / total[merged], (np.arange(len(size)), merged)))
     # Start from serving everyone, and refuse trips at a cost of one each.
     spare = np.r_[start, np.zeros((steps - 1) * count)] - trips @ total
-    highs = new_program(spare)
-    add_columns(highs, -trips, 1, total)
+    program = new_program(spare)
+    program.add_columns(1, total, -trips)
     grid, leaves, reaches = np.nonzero([(rank < 6) | np.eye(count, dtype=bool)] * steps)
     when = grid.astype(float)
 
@@ -160,8 +160,8 @@ def _prices(
     # or end on the grid need be tried.
     station = np.arange(count)
     while True:
-        add_columns(highs, journeys(leaves, reaches, when), 0)
-        dual = -np.array(optimum(highs).row_dual).clip(None, 0)
+        program.add_columns(0, np.inf, journeys(leaves, reaches, when))
+        dual = -program.optimum()[1].clip(None, 0)
         price, found = np.r_[dual, np.zeros(count)].reshape(-1, count), []
         for point, lag in np.ndindex(steps + 1, 2):
             times = (point - lag * drive).clip(0)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from amodlib import checks
 from amodlib.arrays import Floats, Ints
 from amodlib.errors import InputError
+from amodlib.routing._program import LinearProgram
 from amodlib.simulation.control import FleetState, Orders
 from amodlib.simulation.forecast import Forecast
 
@@ -125,19 +126,13 @@ def cheapest_moves(supply: ArrayLike, need: ArrayLike, travel_time_h: Floats) ->
     is_giver = np.arange(len(upper)) < len(givers)
     lower = np.where(is_giver == (supply.sum() <= need.sum()), upper, 0.0)
     giver, taker = np.indices(cost.shape).reshape(2, -1)
-    rows, size = np.column_stack([giver, len(givers) + taker]).ravel(), cost.size
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
-    highs.addRows(len(upper), lower, upper, 0, np.zeros(len(upper), int), rows[:0], np.empty(0))
-    bounds = np.zeros(size), np.full(size, np.inf)
-    starts = 2 * np.arange(size)
-    highs.addCols(size, 60 * cost.ravel(), *bounds, 2 * size, starts, rows, np.ones(2 * size))
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"HiGHS did not solve the moves: {highs.getModelStatus()}.")
+    rows = np.column_stack([giver, len(givers) + taker]).ravel()
+    ends = sparse.csc_array((np.ones(len(rows)), rows, 2 * np.arange(cost.size + 1)))
+    program = LinearProgram(presolve="off")
+    program.add_rows(lower, upper)
+    program.add_columns(60 * cost.ravel(), np.inf, ends)
     # The corners of a transportation problem with whole supplies and needs are whole.
-    moves[givers[giver], takers[taker]] = np.round(highs.getSolution().col_value)
+    moves[givers[giver], takers[taker]] = np.round(program.optimum()[0])
     return moves
 
 

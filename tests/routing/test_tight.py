@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from amodlib.city import Scenario, random_city
+from amodlib.errors import AmodError
 from amodlib.routing import CapacityError, solve
 from amodlib.routing._master import Master
 from amodlib.routing._problem import Problem
+from amodlib.routing._program import LinearProgram
 from amodlib.routing.arcs import ArcProgram
 
 
@@ -45,3 +47,17 @@ def test_ctrl_c_stops_a_long_solve():
     with pytest.raises(KeyboardInterrupt):
         program.solve()
     assert program.highs.getModelStatus().name == "kInterrupt"
+
+
+@pytest.mark.parametrize("stumbles", [0, 1, 2])
+def test_a_program_known_to_be_feasible_is_tried_once_more_from_cold(monkeypatch, stumbles):
+    program = LinearProgram()
+    program.add_rows(2, np.array([2.0]))
+    program.add_columns([3, 1], [np.inf, 1.5], np.ones((1, 2)))
+    faults, solve = iter(range(stumbles)), program.solve
+    monkeypatch.setattr(program, "solve", lambda: solve() if next(faults, None) is None else None)
+    if stumbles == 2:
+        with pytest.raises(AmodError, match="no solution"):
+            program.optimum()
+    else:
+        assert program.optimum()[0] == pytest.approx([0.5, 1.5])
