@@ -192,26 +192,16 @@ class Links:
     def _given_seconds(self, blanks: bool) -> Floats:
         """Return the times that the table gives. Without `blanks`, it must give them all."""
         asked, seconds = self.reading.time_unit, self._blank
-        units = [each for each in UNITS["time"] if asked in {None, each}]
-        roles = [
-            role
-            for role in (*(f"travel_time_{unit}" for unit in units), "travel_time")
-            if role in self._columns
-        ]
-        if not roles and (
-            not blanks
-            or self._columns.positions(*(f"travel_time_{unit}" for unit in UNITS["time"]))
-        ):
+        units = {f"travel_time_{unit}": unit for unit in UNITS["time"]}
+        fitting = [role for role, unit in units.items() if asked in {None, unit}]
+        roles = [role for role in (*fitting, "travel_time") if role in self._columns]
+        if not roles and (not blanks or self._columns.positions(*units)):
             self._columns.position(f"travel_time_{asked or 's'}")  # raises, and lists the columns
         for role in roles[: None if self.streets else 1]:
             applied("time_unit")
-            unit = (
-                role.removeprefix("travel_time_")
-                if role != "travel_time"
-                else self._unit(role, "time")
-            )
             name = self._columns.name(role)
-            if role != "travel_time" and (said := unit_in(name, "time")) not in {None, unit}:
+            unit = units.get(role) or self._unit(role, "time")
+            if role in units and (said := unit_in(name, "time")) not in {None, unit}:
                 note(
                     f"Warning: {quoted(name)} was taken in {unit}, as its role says. If it is in "
                     f"{said}, give --column travel_time_{said}=NAME."
