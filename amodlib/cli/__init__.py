@@ -10,7 +10,7 @@ import typer
 
 from amodlib import __version__
 from amodlib.cli import book, record, replay, solve, sweep
-from amodlib.errors import AmodError, InputError
+from amodlib.errors import AmodError, InputError, printable
 
 __all__ = ["app", "main"]
 
@@ -82,7 +82,6 @@ def _terminate(number: int, frame: FrameType | None) -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    # A name from a user's file must not be able to send the terminal control codes.
-    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
+    shown = "\n".join(map(printable, message.split("\n")))
     print(f"Error: {shown}", file=sys.stderr)
     raise SystemExit(status)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from amodlib.errors import InputError
+from amodlib.errors import InputError, printable
 
 
 def sweep(
@@ -34,7 +34,6 @@ def sweep(
     """
     from amodlib.output import staged_file
     from amodlib.report.folder import _write_csv
-    from amodlib.report.summary import printable
     from amodlib.sweep import CityPoint, read_grid, run_sweep
 
     out = out or Path("_build/sweeps", f"{grid.stem}.csv")

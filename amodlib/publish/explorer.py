@@ -21,6 +21,7 @@ from amodlib.city import Scenario
 from amodlib.errors import InputError
 from amodlib.fleet import FleetCurves, analyse, least_fleet, overflow_probability
 from amodlib.io.datasets import DEFAULT_DATASET, SPEED_M_PER_S, Dataset, load_dataset
+from amodlib.plots._sheet import _AVENUES_DEGREES
 from amodlib.routing import CapacityError, solve, without_rebalancing
 
 _DEFAULTS = {
@@ -34,7 +35,6 @@ _DEFAULTS = {
 _ROAD_RULES = ("speed_m_per_s", "flow_per_hour", "min_vehicles")
 _POSITIONS = 60  # the most round fleet sizes on the slider
 _UNSEEN = 0.0005  # a probability below this is shown as 0.0%
-_AVENUES_DEGREES = 29  # east of north; the map is turned so that they run up the page
 
 
 def write_explorer(folder: Path, parameters: Mapping[str, Any]) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from amodlib import __version__
-from amodlib.errors import InfeasibleError
+from amodlib.errors import InfeasibleError, printable
 from amodlib.fleet import FleetCurves, analyse, busiest_link
-from amodlib.report.summary import percent, printable, sections
+from amodlib.report.summary import percent, sections
 from amodlib.routing import solve
 from amodlib.study import figure_2, figure_3
 

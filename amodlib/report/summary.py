@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+from amodlib.errors import printable as printable
 from amodlib.io import City
 from amodlib.io.notes import counted
 from amodlib.routing import Policy
@@ -88,11 +89,6 @@ def summary_text(summary: dict[str, Any], headed: dict[str, Lines] | None = None
     for text in summary["notes"]:
         lines += textwrap.wrap(text, 100, initial_indent="  - ", subsequent_indent="    ")
     return "\n".join(map(printable, lines))
-
-
-def printable(text: str) -> str:
-    """Spell out control codes, so that a name from a user's file cannot steer the display."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def percent(share: float) -> str:
