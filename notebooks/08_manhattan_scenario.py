@@ -274,7 +274,7 @@ assert np.allclose(roads.capacity_vehicles, room)
 
 # %% tags=["hide-input"]
 say(f"""
-At {speed_m_per_s:g} m/s the median link takes
+At {speed_m_per_s:g} m/s ({speed_m_per_s / 0.44704:.3g} mph) the median link takes
 {counted(3600 * np.median(roads.travel_time_h), "second")}, and by (8.2) has a capacity of
 {np.median(room):,.1f}. The floor of {min_vehicles:g} sets the capacity of
 {(room == min_vehicles).mean():.0%} of the links. Is a floor needed? We try without one, and let

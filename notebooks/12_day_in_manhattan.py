@@ -386,17 +386,17 @@ cases = [
     ),
 ]
 for label, metres_a_second, needed, colour, style, width in cases:
-    by_hour(left, metres_a_second, color=colour, ls=style, lw=width, label=label)
+    by_hour(left, metres_a_second / 0.44704, color=colour, ls=style, lw=width, label=label)
     by_hour(right, needed, color=colour, ls=style, lw=width)
-left.set(ylabel="Speed (m/s)", ylim=(0, 12))
+left.set(ylabel="Speed (mph)", ylim=(0, 27))
 right.set(ylabel="Least fleet (vehicles)", ylim=(0, None))
 left.legend(frameon=False, loc="lower left", fontsize=9, labelspacing=0.2)
 show(
     fig,
     caption="At observed speeds, the largest fleet of the day is "
     f"{slow_fleet.max() / free.fleet.max():.2f} times that of free flow.",
-    alt="Left: speed by hour. Free flow is 11 metres a second; the observed speed falls "
-    "from 8 at night to 4 by day; as labelled it is flat at about 5.5. Right: the least fleet by "
+    alt="Left: speed by hour. Free flow is 25 mph; the observed speed falls "
+    "from 18 at night to 9 by day; as labelled it is flat at about 12. Right: the least fleet by "
     "hour, for each of the three.",
 )
 
