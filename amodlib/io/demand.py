@@ -141,12 +141,9 @@ def _layout(
     if wider and all(name.casefold() in known for name in header):  # as R writes it
         header = ["", *header]
     _refuse_unlabelled(sheet, header)
-    short = [line for line, cells in rows if len(cells) < len(header)]
-    for line, cells in rows:
-        if sheet.delimiter and (
-            short == [line] == [rows[-1][0]] or any(map(str.strip, cells[len(header) :]))
-        ):
-            raise sheet.misshapen(line)
+    if slipped := sheet.slipped(rows, len(header)):
+        raise sheet.misshapen(slipped[0])
+    for _, cells in rows:
         cells += [""] * (len(header) - len(cells))
 
     def holds_nodes(i: int) -> int:

@@ -83,6 +83,15 @@ class Sheet:
         while some := list(islice(rows, _BATCH_ROWS)):
             yield self._batch(some, positions)
 
+    def slipped(self, rows: list[Row], width: int) -> list[int]:
+        """Return the numbers of the rows that do not fit `width` columns."""
+        if not self.delimiter:
+            return []
+        long = [line for line, cells in rows if any(map(str.strip, cells[width:]))]
+        # Some programs leave out empty last cells. A lone short row has lost some, though.
+        short = [line for line, cells in rows if len(cells) < width]
+        return long + short if short and short == [rows[-1][0]] else long
+
     def misshapen(self, line: int) -> InputError:
         """Return the error for a row whose cells may have slipped out of their columns."""
         return InputError(
@@ -91,22 +100,14 @@ class Sheet:
         )
 
     def _batch(self, rows: list[Row], positions: Mapping[str, int]) -> Batch:
-        width = len(self.header)
-        lines, kept, malformed = [], [], []
-        # Some programs leave out empty last cells. A lone short row has lost some, though.
-        short = [line for line, cells in rows if len(cells) < width]
-        for line, cells in rows:
-            long = len(cells) > width and any(map(str.strip, cells[width:]))
-            if self.delimiter and (long or short == [line] == [rows[-1][0]]):
-                malformed.append(line)
-            else:
-                lines.append(line)
-                kept.append([cells[i] if i < len(cells) else "" for i in positions.values()])
+        malformed = self.slipped(rows, len(self.header))
+        left_out = set(malformed)
+        rows = [row for row in rows if row[0] not in left_out]
         columns = {
-            role: pa.array([cells[i] for cells in kept], pa.string())
-            for i, role in enumerate(positions)
+            role: pa.array([cells[i] if i < len(cells) else "" for _, cells in rows], pa.string())
+            for role, i in positions.items()
         }
-        return Batch(columns, np.array(lines, dtype=np.int64), malformed)
+        return Batch(columns, np.array([line for line, _ in rows], dtype=np.int64), malformed)
 
 
 class _Delimited(Sheet):
