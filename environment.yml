@@ -1,5 +1,5 @@
 # For conda and Binder, from the top of a checkout: conda env create -f environment.yml
-# Neither has been tried on this file. A test keeps the list in step with pyproject.toml.
+# A test keeps the list in step with pyproject.toml.
 name: amodlib
 channels:
   - conda-forge
