@@ -6,8 +6,8 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain, islice
 from typing import Any
 from urllib.parse import unquote
@@ -215,12 +215,23 @@ class InMemory(Sheet):
 
 
 class _Worksheet(Sheet):
-    def __init__(self, name: str, rows: Callable[[], Iterator[Row]], score: Score) -> None:
-        self._read = rows
-        super().__init__(name, islice(rows(), _HEADER_WITHIN), score)
+    def __init__(self, file: str, values: Any, formulas: Any, score: Score, decimal: str) -> None:
+        self._file, self._values, self._formulas, self._decimal = file, values, formulas, decimal
+        for page in values, formulas:
+            page.reset_dimensions()  # some writers state a wrong size, which would hide rows
+        name = f"{file}, sheet {values.title}"
+        super().__init__(name, islice(self._rows(), _HEADER_WITHIN), score)
 
     def _rows(self) -> Iterator[Row]:
-        return self._read()
+        with _in_workbook(self._file):
+            rows = zip(self._values.iter_rows(), self._formulas.values, strict=True)
+            for line, (row, written) in enumerate(rows, start=1):
+                # A formula that was never calculated has no value. It must not pass for a blank.
+                found = [
+                    formula if cell.value is None and cell.data_type == "n" else cell.value
+                    for cell, formula in zip(row, written, strict=True)
+                ]
+                yield line, [_cell_text(value, self._decimal) for value in found]
 
 
 class _Parquet(Sheet):
@@ -299,33 +310,12 @@ def open_sheet(member: Member, score: Score, file_format: FileFormat) -> Sheet:
 def _worksheets(member: Member, score: Score, file_format: FileFormat) -> Iterator[Sheet]:
     import openpyxl
 
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"{member.name} cannot be read as a workbook ({error}). Save it again.")
-
-    def cells(title: str) -> Iterator[Row]:
-        pages = values[title], formulas[title]
-        for page in pages:
-            page.reset_dimensions()  # some writers state a wrong size, which would hide rows
-        try:
-            rows = zip(pages[0].iter_rows(), pages[1].iter_rows(values_only=True), strict=True)
-            for line, (row, written) in enumerate(rows, start=1):
-                # A formula that was never calculated has no value. It must not pass for a blank.
-                found = [
-                    formula if cell.value is None and cell.data_type == "n" else cell.value
-                    for cell, formula in zip(row, written, strict=True)
-                ]
-                yield line, [_cell_text(value, file_format.decimal or ".") for value in found]
-        except Exception as error:
-            raise damaged(error) from None
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            values, formulas = (
-                openpyxl.load_workbook(member.stream, read_only=True, data_only=only)
-                for only in (True, False)
-            )
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise damaged(error) from None
+    # Its warnings are about styles, which are not read.
+    with _in_workbook(member.name), warnings.catch_warnings(action="ignore"):
+        values, formulas = (
+            openpyxl.load_workbook(member.stream, read_only=True, data_only=only)
+            for only in (True, False)
+        )
     titles = [page.title for page in values.worksheets]
     if file_format.sheet is not None and file_format.sheet not in titles:
         raise InputError(
@@ -333,7 +323,16 @@ def _worksheets(member: Member, score: Score, file_format: FileFormat) -> Iterat
         )
     for title in titles:
         if file_format.sheet in {None, title}:
-            yield _Worksheet(f"{member.name}, sheet {title}", partial(cells, title), score)
+            decimal = file_format.decimal or "."
+            yield _Worksheet(member.name, values[title], formulas[title], score, decimal)
+
+
+@contextmanager
+def _in_workbook(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(f"{name} cannot be read as a workbook ({error}). Save it again.") from None
 
 
 def _cell_text(value: Any, decimal: str) -> str:
