@@ -123,7 +123,7 @@ def read_trips(
                 ledger.open(member.name)
                 busy = hours_of[member.name] = set()
                 for records in source.records(period):
-                    if source.in_utc and (hours is not None or dates is not None or by_date):
+                    if source.times.in_utc and (hours is not None or dates is not None or by_date):
                         raise InputError(
                             f"The times in {member.name} are in UTC. To pick hours or dates, give "
                             "the city's --timezone, such as America/New_York, or UTC."
@@ -131,7 +131,7 @@ def read_trips(
                     ledger.add(records)
                     busy.update(np.unique(records.second[np.isfinite(records.second)] // 3600))
                     advance(member.disk.advanced())
-                if source.in_utc:
+                if source.times.in_utc:
                     note("The times are in UTC, and so are the days that count (--timezone).")
         applied("keep_repeats")
         ledger.screen(file_format.keep_repeats)

@@ -17,6 +17,7 @@ from amodlib.io._options import applied
 from amodlib.io._table.files import Member
 from amodlib.io._table.numbers import BLANKS, Numbers, as_text, distinct
 from amodlib.io._table.sheets import Batch, Sheet, clean, open_sheet
+from amodlib.io._table.whole import recognising
 from amodlib.io._trips.period import Period
 from amodlib.io._trips.repeats import Keys, hashed, mixed
 from amodlib.io._trips.snapping import MISSING, Snapper
@@ -53,13 +54,11 @@ class Records:
 
 def trip_sheet(member: Member, file_format: FileFormat, among_others: bool) -> Sheet | None:
     """Return a file's table. One `among_others` that gives no end of a trip is passed over."""
-    named, what = file_format.columns, "it is a map"
+    what = "it is a map"
     if not among_others or member.kind not in {"layer", "shapefile"}:
-        sheet = open_sheet(member, lambda row: len(candidates(row, TRIPS, named)), file_format)
-        if not among_others or candidates(sheet.header, TRIPS, named).keys() & {
-            *_IDS,
-            *_COORDINATES,
-        }:
+        sheet = open_sheet(member, recognising(TRIPS, file_format), file_format)
+        roles = candidates(sheet.header, TRIPS, file_format.columns)
+        if not among_others or roles.keys() & {*_IDS, *_COORDINATES}:
             return sheet
         what = f"its columns are {listed(sheet.header, 8)}"
     note(f"{member.name} was skipped, for it names no origins or destinations: {what}.")
@@ -67,7 +66,7 @@ def trip_sheet(member: Member, file_format: FileFormat, among_others: bool) -> S
 
 
 class RecordFile:
-    """One file of trips. `in_utc` is known once `records` has been run through."""
+    """One file of trips. `times.in_utc` is known once `records` has been run through."""
 
     def __init__(
         self,
@@ -86,10 +85,10 @@ class RecordFile:
         self._when = {role: columns.position(role) for role in when}
         name = columns.name(when[-1])
         utc = says_utc(name)
-        self._times = Times(f"{columns.table}, column {name!r}", file_format, utc)
+        self.times = Times(f"{columns.table}, column {name!r}", file_format, utc)
         if "am_pm" in columns:
             self._when["am_pm"] = columns.position("am_pm")
-        if not says_utc(name) and (clocks := columns.unused(_CLOCK)):
+        if not utc and (clocks := columns.unused(_CLOCK)):
             note(
                 f"{listed(clocks)} was not used. If {quoted(name)} is in UTC, add _utc to its name "
                 "and give --timezone."
@@ -112,11 +111,6 @@ class RecordFile:
         by_id = zones is not None or (has_ids and prefers_ids) or not has_points
         self._where = {role: columns.position(role) for role in (_IDS if by_id else _COORDINATES)}
         self._nodes = self._nodes_by_id(zones) if by_id else None
-
-    @property
-    def in_utc(self) -> bool:
-        """Whether the times are in UTC, and not on the city's clock."""
-        return self._times.in_utc
 
     def _nodes_by_id(self, zones: "geopandas.GeoSeries | None") -> dict[str, int]:
         if zones is None and plain_name(self._columns.name("origin")) == "pulocationid":
@@ -146,11 +140,11 @@ class RecordFile:
 
         Snapping is the slowest step, so the ends of trips outside `period` may be left missing.
         """
-        self._times.settle_order(map(self._stamps, self._sheet.batches(self._when)))
+        self.times.settle_order(map(self._stamps, self._sheet.batches(self._when)))
         numbers, timed = Numbers(self._sheet, self._format.decimal), False
         for batch in self._sheet.batches(self._when | self._where | self._id):
             stamps = self._stamps(batch)
-            second, bad = self._times.read(stamps)
+            second, bad = self.times.read(stamps)
             whole = np.nan_to_num(second).astype(np.int64) // 60
             timed = timed or bool((whole % DAY).any())
             self._count("time", bad, batch, stamps, self._bad_time)
@@ -160,14 +154,15 @@ class RecordFile:
             else:
                 (origin, destination), parts = self._look_up(batch, self._nodes, wanted)
             what, identified = self._with_ids(batch, mixed(*parts), second)
-            self._count_malformed(batch.malformed)
+            if batch.malformed:
+                self._add("cells", len(batch.malformed), self._sheet.misshapen(batch.malformed[0]))
             self._rows += len(second) + len(batch.malformed)
             self._refuse_many_faults(at_least=1000)
             yield Records(second, origin, destination, what, identified, len(batch.malformed))
         self._refuse_many_faults(at_least=min(3, self._rows))
         if self._rows and not timed:
             raise InputError(
-                f"{self._times.where} gives no time of day. Name the column that does with "
+                f"{self.times.where} gives no time of day. Name the column that does with "
                 "--column time=NAME."
             )
         for count, error in self._faults.values():
@@ -220,7 +215,7 @@ class RecordFile:
 
     def _bad_time(self, line: int, name: str, value: object) -> InputError:
         return InputError(
-            f"{self._sheet.name}, row {line}: {name} is {quoted(value)}, not a date with a time "
+            f"{self._sheet.where(line)}: {name} is {quoted(value)}, not a date with a time "
             "such as 2024-01-31 07:45. If a spreadsheet cut it short, use the original file. If "
             "the date stands apart, give it as one column, with --column date=NAME."
         )
@@ -237,10 +232,6 @@ class RecordFile:
             row = int(bad.argmax())
             name = self._columns.name(role if role in self._columns else "date")
             self._add(role, int(bad.sum()), describe(batch.lines[row], name, cells[row].as_py()))
-
-    def _count_malformed(self, lines: list[int]) -> None:
-        if lines:
-            self._add("cells", len(lines), self._sheet.misshapen(lines[0]))
 
     def _add(self, kind: str, count: int, error: InputError) -> None:
         so_far, first = self._faults.get(kind, (0, error))
