@@ -5,7 +5,6 @@ import glob
 import gzip
 import io
 import lzma
-import os
 import re
 import shutil
 import tarfile
@@ -38,9 +37,11 @@ _LITTER = (
 
 
 class _Disk(io.FileIO):
-    """A file that knows how far it has been read, for progress bars."""
+    """A file that knows its size, and how far it has been read, for progress bars."""
 
-    _reported = 0
+    def __init__(self, file: Path) -> None:
+        super().__init__(file)
+        self.size, self._reported = file.stat().st_size, 0
 
     def advanced(self) -> int:
         """Return how many bytes further the reading has got since the last call."""
@@ -189,8 +190,8 @@ def members(path: str | Path, limit: int) -> Generator[Member, None, None]:
     if not file.is_file():
         raise InputError(f"{path} is not an ordinary file. Give the name of a file.")
     with _Disk(file) as disk:
-        check_size(str(path), file.stat().st_size, file.stat().st_size, limit)
-        yield from _unpacked(str(path), disk, disk, file.stat().st_size, limit, depth=0)
+        check_size(str(path), disk.size, disk.size, limit)
+        yield from _unpacked(str(path), disk, disk, limit, depth=0)
 
 
 @contextmanager
@@ -205,7 +206,7 @@ def only_member(path: str | Path, limit: int) -> Iterator[Member]:
 
 
 def _unpacked(
-    name: str, stream: IO[bytes], disk: _Disk, packed: int, limit: int, depth: int
+    name: str, stream: IO[bytes], disk: _Disk, limit: int, depth: int
 ) -> Iterator[Member]:
     if depth > 3:
         raise InputError(f"{name} is packed in too many layers. Unpack it first.")
@@ -217,12 +218,12 @@ def _unpacked(
             raise InputError(f"{name} is empty.")
         if packer:
             inner = stack.enter_context(packer(stream))
-            yield from _unpacked(name, inner, disk, packed, limit, depth + 1)
+            yield from _unpacked(name, inner, disk, limit, depth + 1)
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = stack.enter_context(zipfile.ZipFile(stream))
             workbook = "xl/workbook.xml" in archive.namelist()
             size = sum(entry.file_size for entry in archive.infolist())
-            check_size(name, size, packed, formats.MAX_TABLE_BYTES if workbook else limit)
+            check_size(name, size, disk.size, formats.MAX_TABLE_BYTES if workbook else limit)
             if workbook:
                 yield Member(name, "xlsx", stream, disk, limit)
                 return
@@ -231,10 +232,10 @@ def _unpacked(
                 if archive.getinfo(entry).flag_bits & 1:
                     raise InputError(f"{name} needs a password. Unpack it first.")
                 with archive.open(entry) as inner:
-                    yield from _unpacked(f"{name}/{entry}", inner, disk, packed, limit, depth + 1)
+                    yield from _unpacked(f"{name}/{entry}", inner, disk, limit, depth + 1)
         elif (kind := kind_of(name, start)) == "tar":
             for entry, copy in _tarred(Member(name, kind, stream, disk, limit)):
-                yield from _unpacked(f"{name}/{entry}", copy, disk, packed, limit, depth + 1)
+                yield from _unpacked(f"{name}/{entry}", copy, disk, limit, depth + 1)
         else:
             yield Member(name, kind, stream, disk, limit)
 
@@ -244,12 +245,8 @@ def _tarred(archive: Member) -> Iterator[tuple[str, IO[bytes]]]:
     sizes = {}
     with tarfile.open(fileobj=archive.stream, mode="r|") as entries:
         for entry in entries:
-            check_size(
-                archive.name,
-                entry.offset_data + entry.size,
-                os.path.getsize(archive.disk.name),
-                archive.limit,
-            )
+            unpacked = entry.offset_data + entry.size
+            check_size(archive.name, unpacked, archive.disk.size, archive.limit)
             name = entry.name.removeprefix("./")
             if entry.isfile() and not re.search(_LITTER, name.lower()):
                 sizes[name] = entry.size
