@@ -89,7 +89,8 @@ def load_city(
         raise InputError(f"There is no option {key!r}.{suggestion(key, options)}")
     file_format = FileFormat(**how)
     options |= {**how, "column": file_format.columns or None}
-    trips = trips if trips is None or isinstance(trips, str | Path) else [*trips]
+    if trips is not None:
+        trips = [trips] if isinstance(trips, str | Path) else [*trips]
     given = {name for name, value in options.items() if value is not None and value is not False}
     _refuse_idle_options(given)
     _refuse_idle_roles(options)
@@ -154,20 +155,15 @@ def load_city(
         scenario = scenario.with_roads(_without_limits(scenario.roads))
     ends = scenario.stations, scenario.origin, scenario.destination
     scaled = Scenario(scenario.roads, *ends, scenario.trips_per_hour * demand_scale, name)
-    # Notes go into reports that are passed on, which need not show the user's folders.
-    sources = [
-        network,
-        nodes,
-        demand,
-        zones,
-        *records,
-        *([trips] if isinstance(trips, str | Path) else trips or []),
-    ]
-    for folder in sorted(
-        {str(Path(file).parent) for file in sources if file}, key=len, reverse=True
-    ):
+    sources = [network, nodes, demand, zones, *records, *(trips or [])]
+    return City(scaled, _without_folders(notes, filter(None, sources)), account)
+
+
+def _without_folders(notes: list[str], files: Iterable[str | Path]) -> tuple[str, ...]:
+    """Notes go into reports that are passed on, which need not show the user's folders."""
+    for folder in sorted({str(Path(file).parent) for file in files}, key=len, reverse=True):
         notes = [re.sub(rf"(?<![^\s']){re.escape(folder + os.sep)}", "", text) for text in notes]
-    return City(scaled, tuple(notes), account)
+    return tuple(notes)
 
 
 def parse_options(text: str) -> dict[str, Any]:

@@ -110,10 +110,10 @@ def _in_folder(folder: Path) -> list[Path]:
     return [folder / name for name in near]
 
 
-def data_files(paths: str | Path | Iterable[str | Path]) -> list[Path]:
+def data_files(paths: Iterable[str | Path]) -> list[Path]:
     """Return the files meant by some paths, of which any may be a folder or a pattern."""
     files: dict[Path, Path] = {}
-    for path in [paths] if isinstance(paths, str | Path) else paths:
+    for path in paths:
         matches = [] if Path(path).exists() else sorted(glob.glob(str(Path(path).expanduser())))
         for match in map(existing, matches or [str(path)]):
             for file in _in_folder(match) if match.is_dir() else [match]:
@@ -128,7 +128,7 @@ def data_files(paths: str | Path | Iterable[str | Path]) -> list[Path]:
 def source_files(path: str | Path) -> list[Path]:
     """Return every file that may be read for `path`, with those that belong beside it."""
     with collecting_notes():
-        files = data_files(_archive(path) or path)
+        files = data_files([_archive(path) or path])
     stems = {(file.parent, file.stem) for file in files if file.suffix.lower() == ".shp"}
     stems |= {(files[0].parent, stem) for stem in ("node", "config")}
     beside = (file for folder, stem in stems for file in folder.glob(glob.escape(stem) + ".*"))
