@@ -32,30 +32,26 @@ class Nodes:
         with opened(path, recognising(_names.NODES, file_format), file_format, "Point") as sheet:
             if len(sheet.header) == 3 and re.fullmatch(r"[-+.\d]+", "".join(sheet.header)):
                 note(f"{sheet.name} has no header. Its columns were taken for node, x and y.")
-                sheet.header, sheet.header_line, sheet.score = (
-                    ["node", "x", "y"],
-                    sheet.header_line - 1,
-                    3,
-                )
+                sheet.header, sheet.score = ["node", "x", "y"], 3
+                sheet.header_line -= 1
             self._table = table = Table(sheet, _names.NODES, file_format)
         self.name = sheet.name
-        self.ids, (self._id,) = table.ids("node")
+        self.ids, (node_of,) = table.ids("node")
+        self._first = np.unique(node_of, return_index=True)[1]  # each node's first row
         if isinstance(sheet, Layer):
             import shapely
 
-            xy, self.crs = (
-                shapely.get_coordinates(shapely.centroid(sheet.shapes[table.lines - 1])),
-                sheet.crs,
-            )
+            xy = shapely.get_coordinates(shapely.centroid(sheet.shapes[table.lines - 1]))
+            self.crs = sheet.crs
         else:
             xy = np.column_stack([table.numbers("x"), table.numbers("y")])
             self.crs = (
                 DEGREES if _names.in_degrees(table.columns.name("x")) else file_format.crs or crs
             )
             applied(*["crs"] * (self.crs == file_format.crs))
-        self.xy = xy[np.unique(self._id, return_index=True)[1]]
-        if (moved := (self.xy[self._id] != xy).any(axis=1)).any():
-            node = self.ids[self._id[moved.argmax()]]
+        self.xy = xy[self._first]
+        if (moved := (self.xy[node_of] != xy).any(axis=1)).any():
+            node = self.ids[node_of[moved.argmax()]]
             raise InputError(f"{self.name} gives node {quoted(node)} two different positions.")
 
     def place(self, roads: Roads) -> Roads:
@@ -72,7 +68,7 @@ class Nodes:
 
     def _zones(self, roads: Roads, row: Ints, xy: Floats) -> dict[str, str]:
         """Give each zone its centroid, or else its most central node in the network's main part."""
-        table, first = self._table, np.unique(self._id, return_index=True)[1][row]
+        table, first = self._table, self._first[row]
         if "zone" not in table.columns:
             return {}
         nodes = pd.DataFrame(xy, columns=["x", "y"]).assign(node=roads.nodes, plain=True)
