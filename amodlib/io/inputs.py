@@ -122,12 +122,15 @@ def load_city(
             )
         account = None
         if trips is not None:
+            shapes = None
+            if zones is not None:
+                shapes = read_zones(zones, zone_id, file_format.crs, file_format.sheet)
             account = read_trips(
                 trips,
                 roads,
                 hours=hour,
                 dates=dates,
-                zones=None if zones is None else read_zones(zones, zone_id, file_format.crs),
+                zones=shapes,
                 snap_m=snap_m,
                 hours_covered=hours_covered,
                 file_format=file_format,

@@ -43,6 +43,7 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(values: list[str], most: int = 5) -> str:
-    """Return the first few of `values`, each in quotes."""
-    return ", ".join(map(quoted, values[:most])) + (", ..." if len(values) > most else "")
+def listed(values: list[str], most: int = 5, *, whole: bool = False) -> str:
+    """Return the first few of `values`, each in quotes. The names of files need to be `whole`."""
+    shown = map(repr if whole else quoted, values[:most])
+    return ", ".join(shown) + (", ..." if len(values) > most else "")

@@ -58,7 +58,8 @@ def _roads(path: str | Path, nodes: str | Path | None, reading: Reading) -> Road
     osmnx = names >= {"u", "v", "osmid"}
     keep_roads(table, gmns, mapped=isinstance(sheet, Layer) and not osmnx)
     if gmns and (others := [file for stem in _NOT_READ if (file := beside(path, stem))]):
-        note(f"Turns, single lanes and times of day are not modelled; not read: {listed(others)}.")
+        unread = listed(others, whole=True)
+        note(f"Turns, single lanes and times of day are not modelled; not read: {unread}.")
     if gmns and nodes is None and (nodes := beside(path, "nodes?")):
         note(f"The nodes were read from {nodes}.")
     places = None if nodes is None else Nodes(nodes, how, stated.get("crs"))

@@ -180,8 +180,9 @@ def _note_overlap(hours_of: dict[str, set[float]]) -> None:
         seen |= hours
     if again:
         note(
-            f"Earlier files cover most of the hours of {listed(again, 3)}. The trips were added "
-            "up, but for exact repeats; leave out any copy with other ids or rounded times."
+            f"Earlier files cover most of the hours of {listed(again, 3, whole=True)}. The trips "
+            "were added up, but for exact repeats; leave out any copy with other ids or rounded "
+            "times."
         )
 
 

@@ -10,7 +10,7 @@ from amodlib.io._network.frames import coordinate_system
 from amodlib.io._options import applied
 from amodlib.io._table.files import check_archive, existing
 from amodlib.io.formats import MAX_GRAPH_BYTES
-from amodlib.io.notes import listed, note
+from amodlib.io.notes import listed, note, quoted
 
 if TYPE_CHECKING:
     import geopandas
@@ -27,7 +27,7 @@ def zone_key(zone: object) -> str:
 
 
 def read_zones(
-    path: str | Path, id_column: str | None = None, crs: str | None = None
+    path: str | Path, id_column: str | None = None, crs: str | None = None, layer: str | None = None
 ) -> "geopandas.GeoSeries":
     """Read zones from any file that geopandas reads. Shapes that share an id are one zone.
 
@@ -38,6 +38,8 @@ def read_zones(
         Needed only if its name is not a usual one, such as ``LocationID`` or ``zone_id``.
     crs : str or None
         Needed only if the file does not name its coordinate system.
+    layer : str or None
+        Of a file with several. Without it, the first that has such ids and is not of lines.
 
     Returns
     -------
@@ -48,11 +50,14 @@ def read_zones(
 
     file = existing(path)
     check_archive(file, MAX_GRAPH_BYTES)
-    read = geopandas.read_parquet if "parquet" in file.suffix.lower() else geopandas.read_file
     try:
-        zones = read(file.resolve())
+        if "parquet" in file.suffix.lower():
+            zones = geopandas.read_parquet(file.resolve())
+        else:
+            zones = geopandas.read_file(file.resolve(), layer=_layer(file, id_column, layer))
     except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as a map of zones: {error}") from None
+        hint = " Unpack it, and give the map in it." if file.suffix.lower() == ".zip" else ""
+        raise InputError(f"{path} cannot be read as a map of zones: {error}{hint}") from None
     if not isinstance(zones, geopandas.GeoDataFrame) or zones.geometry.isna().all():
         raise InputError(f"{path} holds no shapes. Give a shapefile, GeoJSON or the like.")
     if zones.crs is None:
@@ -68,9 +73,7 @@ def read_zones(
         zones = zones.set_crs(coordinate_system(crs), allow_override=True)
 
     names = [str(name) for name in zones.columns if name != zones.geometry.name]
-    wanted = _ID_COLUMNS if id_column is None else [plain_name(id_column)]
-    column = next((name for key in wanted for name in names if plain_name(name) == key), None)
-    if column is None:
+    if (column := _id_column(names, id_column)) is None:
         raise InputError(
             f"{path} has the columns {listed(names, 30)}. Name the one with the zones' ids with "
             f"--zone-id.{suggestion(id_column or '', names)}"
@@ -84,6 +87,31 @@ def read_zones(
         note(f"{path}: shapes that share an id were joined: {listed(shared)}.")
     shapes = geopandas.GeoDataFrame(geometry=zones.geometry.make_valid())
     return shapes.dissolve(keys.to_numpy()).geometry.rename_axis("zone")
+
+
+def _id_column(names: list[str], chosen: str | None) -> str | None:
+    wanted = _ID_COLUMNS if chosen is None else [plain_name(chosen)]
+    return next((name for key in wanted for name in names if plain_name(name) == key), None)
+
+
+def _layer(file: Path, id_column: str | None, chosen: str | None) -> str | None:
+    """Return the layer to read, and name any other that could be the zones."""
+    import geopandas
+
+    layers = geopandas.list_layers(file.resolve()).dropna()  # a plain table has no type of shape
+    names = [*layers["name"][~layers["geometry_type"].str.contains("Line")]] or [*layers["name"]]
+    if chosen in names:
+        applied("sheet")
+        return chosen
+    if len(names) > 1:
+        heads = {name: geopandas.read_file(file.resolve(), layer=name, rows=1) for name in names}
+        names = [name for name in names if _id_column([*heads[name]], id_column)] or names
+    if len(names) > 1:
+        note(
+            f"Warning: the zones of {file} are those of the layer {quoted(names[0])}, not "
+            f"{listed(names[1:])}. Choose with --sheet."
+        )
+    return names[0] if names else None
 
 
 def taxi_zones() -> "geopandas.GeoSeries":

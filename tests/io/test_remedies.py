@@ -2,11 +2,15 @@
 
 import gzip
 import re
+import shutil
+import zipfile
 
 import geopandas
 import pytest
 import shapely
 
+from amodlib.errors import InputError
+from amodlib.io import read_zones
 from amodlib.io._table.files import source_files
 
 LINKS = "from,to,time_s\n1,2,360\n2,1,360\n"
@@ -102,3 +106,64 @@ def test_too_many_layers_of_packing(save, solve):
     assert "Unpack it first" in solve(BY_RATES, 2)
     save(gzip.decompress(packed))
     assert solve(BY_RATES)["road_load"] == LOAD
+
+
+def test_a_speed_with_no_unit_in_tntp(save, solve):
+    rows = "~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tspeed\t;\n"
+    rows += "1 2 9 6000 nan 60;\n2 1 9 6000 6 60;\n"
+    save(TNTP.partition("1 2 9")[0] + rows, "n.tntp")
+    save(TOTAL, "t.tntp")
+    command = "--network n.tntp --demand t.tntp"
+    assert "Give --speed-unit" in solve(command, 2)
+    assert solve(f"{command} --speed-unit kph")["road_load"] == LOAD
+
+
+def test_a_long_name_in_an_archive_is_given_whole(solve, tmp_path):
+    with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
+        for name, text in {"links": LINKS, "rates": RATES}.items():
+            archive.writestr(f"{'export_' * 10}/{name}.csv", text)
+    links, rates = re.findall("'(.*?)'", solve("--network both.zip --demand rates.csv", 2))
+    assert solve(f"--network {links} --demand {rates}")["road_load"] == LOAD
+
+
+def test_overlapping_files_are_named_however_long_their_paths(save, solve):
+    later = "2020-05-13 08:10,1,2\n2020-05-13 08:40,2,1\n"
+    save(TRIPS + later)
+    save((TRIPS + later).replace("0,", "5,"), name := f"{'export_' * 10}copy.csv")
+    assert f"the hours of '{name}'" in solve(f"{BY_TRIPS} {name}")["notes"]
+
+
+def test_zones_in_a_folder_of_an_archive(tmp_path):
+    (folder := tmp_path / "packed/zones").mkdir(parents=True)
+    shapes = shapely.points([15, 15.1], 45)
+    geopandas.GeoDataFrame({"id": [7, 8]}, geometry=shapes, crs=4326).to_file(folder / "z.shp")
+    with pytest.raises(InputError, match="Unpack it"):
+        read_zones(shutil.make_archive(tmp_path / "zones", "zip", folder.parent))
+    assert read_zones(folder / "z.shp").index.tolist() == ["7", "8"]
+
+
+def test_zones_among_other_layers(save, solve, tmp_path):
+    save("start_time,origin,destination\n2020-05-13 07:10,7,8\n2020-05-13 07:40,8,7\n")
+    save(LINKS + "2,3,720\n3,2,720\n", "links.csv")
+    save("node,x,y\n1,500000,4983000\n2,503000,4983000\n3,509000,4983000\n", "utm.csv")
+    areas = shapely.buffer(shapely.points([500000, 503000, 509000], 4983000), 100)
+
+    def add(layer, shapes, column="zone_id"):
+        frame = geopandas.GeoDataFrame({column: [7, 8]}, geometry=shapes, crs=32633)
+        frame.to_file(tmp_path / "city.gpkg", layer=layer)
+
+    command = f"{BY_TRIPS} --nodes utm.csv --crs EPSG:32633 --zones city.gpkg"
+    add("streets", shapely.boundary(areas[1:]), "id")
+    add("parks", areas[1:], "trees")
+    add("new", areas[:2])
+    summary = solve(command)
+    assert summary["road_load"] == LOAD and "--sheet" not in summary["notes"]
+
+    add("old", areas[1:])
+    summary = solve(command)
+    assert summary["road_load"] == LOAD
+    assert "the layer 'new', not 'old'. Choose with --sheet" in summary["notes"]
+    summary = solve(f"{command} --sheet old")
+    assert summary["road_load"] == pytest.approx(0.4) and "--sheet" not in summary["notes"]
+    assert "--sheet had no effect" in solve(f"{command} --sheet odl")["notes"]
+    assert solve(f"{command} --zone-id trees")["road_load"] == pytest.approx(0.4)

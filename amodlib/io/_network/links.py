@@ -134,8 +134,10 @@ class Links:
         if unit := given or stated:
             return unit
         if kind not in self.usual:
+            *some, last = UNITS[kind]
             raise InputError(
-                f"{self._name}: {quoted(name)} names no unit. Give --time-unit s, min or h."
+                f"{self._name}: {quoted(name)} names no unit. Give --{kind}-unit "
+                f"{', '.join(some)} or {last}."
             )
         if not self._from_osm:
             note(

@@ -90,13 +90,12 @@ def _data(container: object, sizes: dict[str, int]) -> list[str]:
     names = sorted(name for name in sizes if not re.search(_LITTER, name.lower()))
     data = [name for name in names if re.search(_DATA, name.lower()) and sizes[name]]
     others = sorted({*names} - {*data})
+    named = listed(others, whole=True)
     if not data:
-        only = f", only {listed(others)}" if others else ""
+        only = f", only {named}" if others else ""
         raise InputError(f"{container} holds no CSV, Parquet or xlsx file{only}.")
     if others:
-        note(
-            f"{container}: these are empty or of another kind, and were not read: {listed(others)}."
-        )
+        note(f"{container}: these are empty or of another kind, and were not read: {named}.")
     return data
 
 
@@ -106,7 +105,7 @@ def _in_folder(folder: Path) -> list[Path]:
     data = _data(folder, {f.relative_to(folder).as_posix(): f.stat().st_size for f in files})
     near = [name for name in data if all("=" in part for part in name.split("/")[:-1])] or data
     if deeper := sorted({name.split("/")[0] for name in {*data} - {*near}}):
-        note(f"{folder}: these subfolders were not read: {listed(deeper)}.")
+        note(f"{folder}: these subfolders were not read: {listed(deeper, whole=True)}.")
     return [folder / name for name in near]
 
 
@@ -199,7 +198,8 @@ def only_member(path: str | Path, limit: int) -> Iterator[Member]:
     """Open a file, or the single data file in an archive."""
     if not Path(path).is_dir() and len(names := contents(path)) > 1:
         raise InputError(
-            f"{path} holds several files: {listed(names)}. Give the one you mean, so spelt."
+            f"{path} holds several files: {listed(names, whole=True)}. Give the one you mean, "
+            "so spelt."
         )
     with closing(members(path, limit)) as found:
         yield next(found)

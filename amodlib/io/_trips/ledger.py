@@ -131,7 +131,7 @@ class Ledger:
         if counts:
             self._minute, self._count = np.hstack(counts)
         if repeats.any():
-            names = listed([Path(self._files[i]).name for i in np.flatnonzero(repeats)])
+            names = listed([Path(self._files[i]).name for i in np.flatnonzero(repeats)], whole=True)
             note(
                 f"Repeated rows were counted once, which left out {repeats.sum():,} of {names}. "
                 "--keep-repeats counts them all."
