@@ -9,6 +9,7 @@ from amodlib.io._names import plain_name
 from amodlib.io._network.frames import coordinate_system
 from amodlib.io._options import applied
 from amodlib.io._table.files import check_archive, existing
+from amodlib.io._table.layers import count_features, reading_map
 from amodlib.io.formats import MAX_GRAPH_BYTES
 from amodlib.io.notes import listed, note, quoted
 
@@ -50,14 +51,14 @@ def read_zones(
 
     file = existing(path)
     check_archive(file, MAX_GRAPH_BYTES)
-    try:
+    hint = " Unpack it, and give the map in it." if file.suffix.lower() == ".zip" else ""
+    with reading_map(str(path), "a map of zones", hint):
         if "parquet" in file.suffix.lower():
             zones = geopandas.read_parquet(file.resolve())
         else:
             zones = geopandas.read_file(file.resolve(), layer=_layer(file, id_column, layer))
-    except (OSError, RuntimeError, ValueError) as error:
-        hint = " Unpack it, and give the map in it." if file.suffix.lower() == ".zip" else ""
-        raise InputError(f"{path} cannot be read as a map of zones: {error}{hint}") from None
+    if file.suffix.lower().endswith("json"):
+        count_features(str(path), file.read_bytes(), len(zones))
     if not isinstance(zones, geopandas.GeoDataFrame) or zones.geometry.isna().all():
         raise InputError(f"{path} holds no shapes. Give a shapefile, GeoJSON or the like.")
     if zones.crs is None:

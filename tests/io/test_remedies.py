@@ -1,6 +1,7 @@
 """A message's remedy is followed, and must then give the right answer."""
 
 import gzip
+import json
 import re
 import shutil
 import zipfile
@@ -10,7 +11,7 @@ import pytest
 import shapely
 
 from amodlib.errors import InputError
-from amodlib.io import read_zones
+from amodlib.io import read_network, read_zones
 from amodlib.io._table.files import source_files
 
 LINKS = "from,to,time_s\n1,2,360\n2,1,360\n"
@@ -131,6 +132,32 @@ def test_overlapping_files_are_named_however_long_their_paths(save, solve):
     save(TRIPS + later)
     save((TRIPS + later).replace("0,", "5,"), name := f"{'export_' * 10}copy.csv")
     assert f"the hours of '{name}'" in solve(f"{BY_TRIPS} {name}")["notes"]
+
+
+def geojson(*shapes):
+    features = [
+        {"type": "Feature", "properties": {"id": n}, "geometry": {"type": kind, "coordinates": at}}
+        for n, (kind, at) in enumerate(shapes)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def test_a_shape_that_is_not_valid(save):
+    ring = [[15, 45], [15.1, 45], [15.1, 45.1], [15, 45.1]]
+    for read, kind, bad, mended in [
+        (read_zones, "Polygon", [ring], [[*ring, ring[0]]]),
+        (read_network, "LineString", ring[:1], ring[:2]),
+    ]:
+        with pytest.raises(InputError, match=r"a shape that is not valid .* Mend it"):
+            read(save(geojson((kind, bad)), "map.geojson"))
+        read(save(geojson((kind, mended)), "map.geojson"))
+
+
+def test_a_damaged_zone_is_not_lost_in_silence(save, notes):
+    text = geojson(("Point", [15, 45]), ("Point", [16, 45]))
+    assert len(read_zones(save(text, "zones.geojson"))) == 2 and not notes
+    assert len(read_zones(save(text.replace('"Feature"', '"feature"', 1), "zones.geojson"))) == 1
+    assert "has 2 shapes, and only 1 were read" in notes[0]
 
 
 def test_zones_in_a_folder_of_an_archive(tmp_path):

@@ -3,6 +3,8 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -73,15 +75,29 @@ def is_layer(member: Member) -> bool:
         return False
 
 
-def open_layer(member: Member, file_format: FileFormat, shape: str) -> Layer:
-    """Return a file's layer of points or of lines."""
+@contextmanager
+def reading_map(name: str, what: str = "a map", hint: str = "") -> Iterator[None]:
+    """Turn the complaints of GDAL and GEOS about a file into an `InputError`."""
+    from shapely.errors import ShapelyError
+
     try:
-        with warnings.catch_warnings(action="ignore"):  # GDAL's, about the names of files
-            frame = _read(member, file_format, shape)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="pyogrio|geopandas")  # of names and formats
+            yield
     except InputError:
         raise
+    except ShapelyError as error:
+        raise InputError(
+            f"{name} has a shape that is not valid ({str(error).strip()}). Mend it, or remove it."
+        ) from None
     except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{member.name} cannot be read as a map: {error}") from None
+        raise InputError(f"{name} cannot be read as {what}: {error}{hint}") from None
+
+
+def open_layer(member: Member, file_format: FileFormat, shape: str) -> Layer:
+    """Return a file's layer of points or of lines."""
+    with reading_map(member.name):
+        frame = _read(member, file_format, shape)
     if shape == "Line" and (lost := frame.geometry.isna() | frame.is_empty).any():
         raise InputError(
             f"{member.name}, feature {lost.argmax() + 1}, has no valid shape. Draw it, or remove "
@@ -130,10 +146,15 @@ def _read(member: Member, file_format: FileFormat, shape: str) -> "geopandas.Geo
     layer = names[0] if len(layers) > 1 else None
     frame = geopandas.read_file(source, layer=layer, fid_as_index=True, **options)
     if isinstance(source, bytes) and source.lstrip().startswith(b"{"):
-        written = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{\s*"', source))
-        if written > len(frame):  # GDAL passes over a damaged feature without a word
-            note(
-                f"Warning: {member.name} has {written:,} shapes, and only {len(frame):,} were "
-                'read. Each must be in an object with "type": "Feature".'
-            )
+        count_features(member.name, source, len(frame))
     return frame
+
+
+def count_features(name: str, geojson: bytes, read: int) -> None:
+    """Warn if fewer shapes were `read` than written: GDAL passes over a damaged one in silence."""
+    written = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{\s*"', geojson))
+    if written > read:
+        note(
+            f"Warning: {name} has {written:,} shapes, and only {read:,} were read. Each must be "
+            'in an object with "type": "Feature".'
+        )
