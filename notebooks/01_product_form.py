@@ -557,8 +557,8 @@ def class_moves(kinds: list, times: list, routes: np.ndarray, x: tuple) -> Itera
             yield tidy(*x[:at], *x[at + 1 :], (then, 0)), rate * (1 - onward) * chance
 
 
-def bcmp_error(kinds: list, times: list, routes: np.ndarray) -> float:
-    """Return the largest relative error of (1.10), over the vectors of counts."""
+def bcmp_error(kinds: list, times: list, routes: np.ndarray) -> tuple[float, int]:
+    """Return the largest relative error of (1.10), and the number of states in the chain."""
     chain, by_counts = (
         stationary(((4, 0),) * 3, partial(class_moves, kinds, times, routes)),
         Counter(),
@@ -573,25 +573,26 @@ def bcmp_error(kinds: list, times: list, routes: np.ndarray) -> float:
         orders = math.prod(math.factorial(n) for i, n in totals if kinds[i] != "delay")
         alike = math.prod(map(math.factorial, Counter(pairs).values()))
         formula.append(orders * loads[list(pairs)].prod() / alike)
-    return np.abs(formula / np.sum(formula) / list(by_counts.values()) - 1).max()
+    return np.abs(formula / np.sum(formula) / list(by_counts.values()) - 1).max(), len(chain)
 
 
-rng, errors = np.random.default_rng(seed), []
+rng, chain_states = np.random.default_rng(seed), 0
 for _ in paced(range(networks), "Checking networks", seconds=0.02 * networks):
     kinds = rng.choice(["fcfs", "sharing", "delay", "lcfs"], 3).tolist()
     common = [Cox.fit(mean, 1) for mean in rng.uniform(1, 5, 3)]
     times = [
         common[i] if kinds[i] == "fcfs" else Cox.fit(*rng.uniform([1, 0.5], 5)) for i in queue_of
     ]
-    errors.append(bcmp_error(kinds, times, rng.dirichlet(np.full(5, 2), 5)))
-assert max(errors) < 1e-8
+    worst, chain_size = bcmp_error(kinds, times, rng.dirichlet(np.full(5, 2), 5))
+    assert worst < 1e-8
+    chain_states += chain_size
 
 unequal = [Cox.fit(mean, 1) for mean in (1, 5, 2, 2, 3)]
-broken = bcmp_error(["fcfs", "fcfs", "delay"], unequal, np.roll(np.eye(5), 1, 1) / 2 + 0.1)
+broken, _ = bcmp_error(["fcfs", "fcfs", "delay"], unequal, np.roll(np.eye(5), 1, 1) / 2 + 0.1)
 assert broken > 0.01
 say(f"""
-On {counted(networks, "network")}, no probability is off by more than {max(errors):.1e} of itself,
-which is rounding. The test can fail: give the two classes mean times of 1 and 5 at an FCFS
+On {counted(networks, "network")}, with {chain_states:,} states in all, every probability agrees
+to eight digits. The test can fail: give the two classes mean times of 1 and 5 at an FCFS
 queue, which the theorem forbids, and (1.10) is out by as much as {broken:.0%}.
 """)
 
