@@ -56,7 +56,7 @@ def read_zones(
         if "parquet" in file.suffix.lower():
             zones = geopandas.read_parquet(file.resolve())
         else:
-            zones = geopandas.read_file(file.resolve(), layer=_layer(file, id_column, layer))
+            zones = geopandas.read_file(file.resolve(), layer=_layer(path, id_column, layer))
     if file.suffix.lower().endswith("json"):
         count_features(str(path), file.read_bytes(), len(zones))
     if not isinstance(zones, geopandas.GeoDataFrame) or zones.geometry.isna().all():
@@ -95,21 +95,22 @@ def _id_column(names: list[str], chosen: str | None) -> str | None:
     return next((name for key in wanted for name in names if plain_name(name) == key), None)
 
 
-def _layer(file: Path, id_column: str | None, chosen: str | None) -> str | None:
+def _layer(path: str | Path, id_column: str | None, chosen: str | None) -> str | None:
     """Return the layer to read, and name any other that could be the zones."""
     import geopandas
 
-    layers = geopandas.list_layers(file.resolve()).dropna()  # a plain table has no type of shape
+    file = existing(path).resolve()
+    layers = geopandas.list_layers(file).dropna()  # a plain table has no type of shape
     names = [*layers["name"][~layers["geometry_type"].str.contains("Line")]] or [*layers["name"]]
     if chosen in names:
         applied("sheet")
         return chosen
     if len(names) > 1:
-        heads = {name: geopandas.read_file(file.resolve(), layer=name, rows=1) for name in names}
+        heads = {name: geopandas.read_file(file, layer=name, rows=1) for name in names}
         names = [name for name in names if _id_column([*heads[name]], id_column)] or names
     if len(names) > 1:
         note(
-            f"Warning: the zones of {file} are those of the layer {quoted(names[0])}, not "
+            f"Warning: the zones of {path} are those of the layer {quoted(names[0])}, not "
             f"{listed(names[1:])}. Choose with --sheet."
         )
     return names[0] if names else None

@@ -169,7 +169,7 @@ def test_zones_in_a_folder_of_an_archive(tmp_path):
     assert read_zones(folder / "z.shp").index.tolist() == ["7", "8"]
 
 
-def test_zones_among_other_layers(save, solve, tmp_path):
+def test_zones_among_other_layers(save, solve, tmp_path, monkeypatch):
     save("start_time,origin,destination\n2020-05-13 07:10,7,8\n2020-05-13 07:40,8,7\n")
     save(LINKS + "2,3,720\n3,2,720\n", "links.csv")
     save("node,x,y\n1,500000,4983000\n2,503000,4983000\n3,509000,4983000\n", "utm.csv")
@@ -190,6 +190,8 @@ def test_zones_among_other_layers(save, solve, tmp_path):
     summary = solve(command)
     assert summary["road_load"] == LOAD
     assert "the layer 'new', not 'old'. Choose with --sheet" in summary["notes"]
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert "the zones of city.gpkg are" in solve(command.replace("city.", "~/city."))["notes"]
     summary = solve(f"{command} --sheet old")
     assert summary["road_load"] == pytest.approx(0.4) and "--sheet" not in summary["notes"]
     assert "--sheet had no effect" in solve(f"{command} --sheet odl")["notes"]
