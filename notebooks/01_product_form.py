@@ -591,9 +591,10 @@ unequal = [Cox.fit(mean, 1) for mean in (1, 5, 2, 2, 3)]
 broken, _ = bcmp_error(["fcfs", "fcfs", "delay"], unequal, np.roll(np.eye(5), 1, 1) / 2 + 0.1)
 assert broken > 0.01
 say(f"""
-On {counted(networks, "network")}, with {chain_states:,} states in all, every probability agrees
-to eight digits. The test can fail: give the two classes mean times of 1 and 5 at an FCFS
-queue, which the theorem forbids, and (1.10) is out by as much as {broken:.0%}.
+On {counted(networks, "network")}, the probability of every vector of counts agrees to eight digits.
+That took solving for {chain_states:,} states in all. The test can fail: give the two classes mean
+times of 1 and 5 at an FCFS queue, which the theorem forbids, and (1.10) is out by as much as
+{broken:.0%}.
 """)
 
 # %% [markdown]
